@@ -1,5 +1,6 @@
 import { cpSync, mkdirSync } from 'node:fs';
 import { userInfo } from 'node:os';
+import { waitFor } from '../support/index.js';
 import { certificatesIn, type Trust } from './certificates.js';
 import { mavenClasspath } from './java.js';
 import { hadoopXml, LOG4J_TO_CONSOLE, type Settings } from './rig/config-files.js';
@@ -83,10 +84,16 @@ function haSettings(site: Site, namenodes: readonly Addresses[]): Settings {
   };
 }
 
-async function isOperational({ http }: Addresses): Promise<boolean> {
+/** Throws what is still missing. */
+async function isReady({ http }: Addresses, role: 'active' | 'standby'): Promise<true> {
   const body = await httpGet(`http://${http}/jmx?qry=Hadoop:service=NameNode,name=FSNamesystemState`);
   const [state] = JSON.parse(body).beans;
-  return state.FSState === 'Operational' && state.NumLiveDataNodes === 1 && state.CapacityRemaining > 0;
+  if (!state) throw new Error('it has not loaded its files');
+  if (state.NumLiveDataNodes !== 1) throw new Error(`it knows ${state.NumLiveDataNodes} live datanodes`);
+  if (!(state.CapacityRemaining > 0)) throw new Error('its datanode reports no free space');
+  // A standby reads the last edits only when it is activated. Until then it waits for the blocks that they deleted.
+  if (role === 'active' && state.FSState !== 'Operational') throw new Error('it is in safe mode');
+  return true;
 }
 
 async function startLocal(site: Site, options: HdfsOptions): Promise<HdfsInfo> {
@@ -137,14 +144,16 @@ async function startLocal(site: Site, options: HdfsOptions): Promise<HdfsInfo> {
   if (options.ha) cpSync(site.join('name-0'), site.join('name-1'), { recursive: true });
   const specs = namenodes.map((addresses, i) => [
     i === 0 ? 'namenode' : 'namenode-2',
-    { ...namenode(i), ready: () => isOperational(addresses) },
+    { ...namenode(i), ready: () => isReady(addresses, options.ha ? 'standby' : 'active') },
   ]);
   await site.start({
     ...Object.fromEntries(specs),
     datanode: { ...java(DATANODE), ready: (log) => log.includes('Successfully sent block report') },
   });
-  const activate = (i: number): Promise<void> =>
-    site.run('activate', java(HA_ADMIN, '-transitionToActive', '--forceactive', `nn${i}`));
+  async function activate(i: number): Promise<void> {
+    await site.run('activate', java(HA_ADMIN, '-transitionToActive', '--forceactive', `nn${i}`));
+    await waitFor(() => isReady(namenodes[i] ?? main, 'active'), `namenode ${i} to serve writes`);
+  }
   if (options.ha) await activate(1);
   return {
     url: `http://${http}`,

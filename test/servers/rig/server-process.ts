@@ -77,14 +77,14 @@ export class ServerProcess implements Controls {
 
   async ready(): Promise<void> {
     const deadline = performance.now() + START_TIMEOUT_MS;
-    let lastError = '';
     for (let pauseMs = 10; this.#child; pauseMs = Math.min(pauseMs * 1.5, 300)) {
+      let reason = '';
       try {
         if (await this.#spec.ready(this.#log())) return;
       } catch (error) {
-        lastError = ` (${error})`;
+        reason = ` (${error})`;
       }
-      if (performance.now() > deadline) throw this.#failure(`was not ready in ${START_TIMEOUT_MS} ms${lastError}`);
+      if (performance.now() > deadline) throw this.#failure(`was not ready in ${START_TIMEOUT_MS} ms${reason}`);
       await sleep(pauseMs);
     }
     throw this.#failure(`${await this.#ended} before it was ready`);
