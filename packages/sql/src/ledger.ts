@@ -1,7 +1,7 @@
 import { deflateSync, inflateSync } from 'node:zlib';
 import { FatalError, type Refusal } from '@penstock/core';
 import { ensureTable, probe, requireTransactions } from './catalog.js';
-import { type Connection, type Dialect, parseTableName, quoteTable, type TableName } from './dialect.js';
+import { type Connection, type Dialect, parseTableName, quoteTable, type Table, type TableName } from './dialect.js';
 import { hasFault } from './link.js';
 import type { SinkOptions } from './options.js';
 
@@ -37,11 +37,7 @@ export class Ledger {
 
   async check(db: Connection): Promise<void> {
     const dialect = this.#dialect;
-    const table = await dialect.describe(db, this.#name).catch((error: unknown) => {
-      // MySQL does not tell a user whether a table that they have no rights to exists.
-      if (!hasFault(error, 'config')) throw error;
-      return undefined;
-    });
+    const table = await this.#describe(db);
     const grant = `rant SELECT, INSERT and UPDATE on "${this.label}"`;
     if (!table) {
       const remedy = ` Exactly once needs it. Have it created, and g${grant}: ${this.#createSql()}`;
@@ -52,6 +48,10 @@ export class Ledger {
     for (const sql of [this.#selectSql(key), this.#insertSql(key), this.advanceSql(key, 0)]) {
       await probe(dialect, db, sql, `use the table "${this.label}"`, ` G${grant}.`);
     }
+  }
+
+  async isVisible(db: Connection): Promise<boolean> {
+    return (await this.#describe(db)) !== undefined;
   }
 
   create(db: Connection): Promise<void> {
@@ -87,6 +87,14 @@ export class Ledger {
     const stored = refusals === undefined ? 'NULL' : this.#dialect.quoteText(refusals);
     const changes = `last_checkpoint = ${checkpoint}, refusals = ${stored}`;
     return `UPDATE ${this.#table} SET ${changes} WHERE ${this.#where(key)} AND last_checkpoint < ${checkpoint}`;
+  }
+
+  #describe(db: Connection): Promise<Table | undefined> {
+    return this.#dialect.describe(db, this.#name).catch((error: unknown) => {
+      // MySQL does not tell a user whether a table that they have no rights to exists.
+      if (!hasFault(error, 'config')) throw error;
+      return undefined;
+    });
   }
 
   #missing({ scope, writer }: LedgerKey): FatalError {

@@ -3,6 +3,7 @@ import { parseAddress } from './address.js';
 import { type Destination, destinationOf } from './destination.js';
 import type { Connection, Dialect } from './dialect.js';
 import { directSink } from './direct.js';
+import { heldTransactions } from './held-transactions.js';
 import { ATTEMPT_ROW, CONTENDED_ROW, Ledger } from './ledger.js';
 import { type Endpoint, Link, withConnection, withRetries } from './link.js';
 import type { SinkOptions } from './options.js';
@@ -10,7 +11,7 @@ import type { RowEncoder } from './rows.js';
 import { type StagedCommittable, stagedSession } from './staged.js';
 import { writeMode } from './table-plan.js';
 import { evictEarlier, type Writing } from './writing.js';
-import { heldTransactions, xaSink } from './xa.js';
+import { xaSink } from './xa.js';
 
 interface Setup {
   readonly endpoint: Endpoint;
@@ -108,6 +109,6 @@ export function sqlSink(dialect: Dialect, options: SinkOptions): Sink<unknown> {
         if (method !== 'direct') await ledger.check(db);
       }),
     connect: (context) => connect({ endpoint, options, destination, ledger, method }, context),
-    transactions: heldTransactions(endpoint),
+    transactions: heldTransactions(endpoint, ledger),
   };
 }

@@ -1,10 +1,8 @@
 import {
   batchingWriter,
-  ConfigError,
   FatalError,
   FencedError,
   type HeldTransaction,
-  parseTransactionId,
   type Sink,
   type SinkWriter,
   sleep,
@@ -14,13 +12,13 @@ import {
 } from '@penstock/core';
 import type { Connection } from './dialect.js';
 import { ATTEMPT_ROW, CONTENDED_ROW } from './ledger.js';
-import { type Endpoint, hasFault, withConnection } from './link.js';
+import { hasFault } from './link.js';
 import type { Row } from './rows.js';
 import { render, writeRows } from './write-rows.js';
 import { type Writing, waitUntil } from './writing.js';
 
 /** Returns false if the server does not know the id, which proves nothing: another connection may still have it. */
-async function tryResolve(
+export async function tryResolve(
   { dialect }: Pick<Writing, 'dialect'>,
   db: Connection,
   id: string,
@@ -54,6 +52,13 @@ async function release(
   return acknowledged;
 }
 
+export function notCarriedOut(id: string, next: string): FatalError {
+  return new FatalError(
+    `the server acknowledged the commit of ${id} but did not carry it out. Restart the database server, ` +
+      `which then lists the transaction again, and ${next}.`,
+  );
+}
+
 /** Only the ledger row proves a commit. */
 async function commitFromAnywhere(writing: Writing, db: Connection, held: HeldTransaction): Promise<void> {
   const { ledger } = writing;
@@ -61,12 +66,7 @@ async function commitFromAnywhere(writing: Writing, db: Connection, held: HeldTr
   if (await committed()) return;
   const acknowledged = await release(writing, db, held, 'commit');
   if (await committed()) return;
-  if (acknowledged) {
-    throw new FatalError(
-      `the server acknowledged the commit of ${held.id} but did not carry it out. Restart the database server, ` +
-        'which then lists the transaction again, and run the job again.',
-    );
-  }
+  if (acknowledged) throw notCarriedOut(held.id, 'run the job again');
   throw new FatalError(
     `the prepared transaction ${held.id} was rolled back outside this job, so its rows are lost. Load the table again ` +
       `with --fresh, or accept the loss and go on after running: ${ledger.advanceSql(held, held.checkpoint)}`,
@@ -142,22 +142,4 @@ function xaTarget(writing: Writing): TransactionalTarget<unknown> {
 /** Serial, because each transaction of a writer changes its ledger row and may change the same keys. */
 export function xaSink(writing: Writing): Sink<unknown> {
   return transactionalSink({ type: writing.dialect.type, serial: true, connect: () => xaTarget(writing) });
-}
-
-export function heldTransactions(endpoint: Endpoint): NonNullable<Sink<unknown>['transactions']> {
-  const { twoPhase } = endpoint.dialect;
-  return {
-    list: () =>
-      withConnection(endpoint, undefined, async (db) =>
-        (await twoPhase.list(db)).sort().flatMap((id) => parseTransactionId(id) ?? []),
-      ),
-    resolve: (id, outcome) =>
-      withConnection(endpoint, undefined, async (db) => {
-        if (!parseTransactionId(id) || !(await twoPhase.list(db)).includes(id)) {
-          throw new ConfigError(`the server holds no prepared transaction of Penstock's with the id "${id}".`);
-        }
-        if (await tryResolve(endpoint, db, id, outcome)) return;
-        throw new FatalError(`the job that prepared ${id} is still connected. Stop it first.`);
-      }),
-  };
 }

@@ -130,6 +130,23 @@ describe.each(DATABASES)('$name', (database) => {
     expect(await totals(job.table)).toEqual(EXACT);
   });
 
+  test('penstock transactions fails on a commit that is acknowledged but not carried out', async () => {
+    await using job = await abandon();
+    await using proxy = await startProxy(db.url);
+    proxy.overwrite(database.commitPrepared, 'SELECT');
+    const { code, stderr } = await job.cli('transactions', ['--commit', job.id], { URL: proxy.url });
+    expect([code, stderr]).toEqual([1, expect.stringContaining(`commit of ${job.id} but did not carry it out`)]);
+    expect(await job.cli('transactions', ['--commit', job.id])).toMatchObject({ code: 0 });
+    expect([await totals(job.table), await db.prepared()]).toEqual([EXACT, []]);
+  });
+
+  test('penstock transactions commits for a job that has another ledger', async () => {
+    await using job = await abandon();
+    const args = ['--commit', job.id, '-D', 'sinks.db.ledgerTable=no_such_ledger'];
+    expect(await job.cli('transactions', args)).toMatchObject({ code: 0 });
+    expect([await totals(job.table), await db.prepared()]).toEqual([EXACT, []]);
+  });
+
   test('penstock transactions rolls one back', async () => {
     await using job = await abandon();
     expect(await job.cli('transactions', ['--rollback', job.id])).toMatchObject({ code: 0 });
