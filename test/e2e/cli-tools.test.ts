@@ -18,7 +18,8 @@ sinks:
 test('init writes a pipeline that passes its test and runs, and overwrites nothing', async () => {
   await using folder = await tempFolder();
   const cli = (...args) => runCli(args, { cwd: folder.path });
-  expect((await cli('init', 'new/orders.yaml')).code).toBe(0);
+  const started = await runCli(['init', 'new/orders.yaml'], { cwd: folder.path, env: { npm_command: undefined } });
+  expect(started).toMatchObject({ code: 0, stderr: expect.stringContaining('\n  penstock run new/orders.yaml') });
   const [, schema] = /\$schema=(\S+)/.exec(readFileSync(folder.join('new/orders.yaml'), 'utf8'));
   expect(JSON.parse(readFileSync(folder.join('new', schema), 'utf8')).title).toBe('Penstock pipeline');
   expect(await cli('test', 'new/orders.yaml')).toMatchObject({

@@ -33,7 +33,8 @@ test("the command and one connector run a pipeline, with no other connector's cl
   await using folder = await tempFolder('install');
   await install(folder, ['cli', 'connector-mysql']);
   const penstock = (...args) => runChild(folder.join('node_modules/.bin/penstock'), args, { cwd: folder.path });
-  expect(await penstock('init')).toMatchObject({ code: 0 });
+  const started = await runChild('npx', ['--no', 'penstock', 'init'], { cwd: folder.path });
+  expect(started).toMatchObject({ code: 0, stderr: expect.stringContaining('\n  npx penstock run pipeline.yaml') });
   expect(await penstock('run', 'pipeline.yaml', '-p', '2')).toMatchObject({ code: 0 });
   expect(readdirSync(folder.join('out')).filter((name) => /^[^._]/.test(name))).not.toEqual([]);
   expect((await penstock('connectors')).stdout).toMatch(/^mysql +sink/m);

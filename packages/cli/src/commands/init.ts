@@ -36,6 +36,8 @@ export async function init(path: string): Promise<void> {
     throw new ConfigError(`${folder}: cannot be written: ${errorMessage(error)}. Choose another folder.`);
   }
   const shown = /^[\w./-]+$/.test(file) ? file : JSON.stringify(file);
+  // Started by npx, the command is not on the shell's PATH.
+  const program = process.env.npm_command === 'exec' ? 'npx penstock' : 'penstock';
   tell(`Wrote ${[...files.keys(), join(folder, SCHEMA_FILE)].join(', ')}. Next:`);
-  tell(['preview', 'test', 'run'].map((command) => `  penstock ${command} ${shown}`).join('\n'));
+  tell(['preview', 'test', 'run'].map((command) => `  ${program} ${command} ${shown}`).join('\n'));
 }
