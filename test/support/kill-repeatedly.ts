@@ -30,6 +30,11 @@ export interface KillReport {
   last: ChildResult;
 }
 
+/** A pipeline's filter that passes every record, and pauses at each `every`th id to keep input left on a fast machine. */
+export function pacingFilter(every: number, pauseMs: number): string {
+  return `r.id % ${every} !== 0 || Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ${pauseMs})`;
+}
+
 const EARLY_KILL_SHARE = 0.15;
 const MAX_MISSES_IN_A_ROW = 12;
 

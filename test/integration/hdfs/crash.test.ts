@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { jsonLines } from '../../../connectors/file/src/drive.fixture.js';
 import { startHdfs } from '../../servers/index.js';
-import { killRepeatedly, runCli, startCli, tempFolder, waitFor } from '../../support/index.js';
+import { killRepeatedly, pacingFilter, runCli, startCli, tempFolder, waitFor } from '../../support/index.js';
 import { startJudge } from './judge.fixture.js';
 
 let hdfs;
@@ -56,9 +56,7 @@ async function expectExactly(name: string, count: number) {
 }
 
 test('after 20 SIGKILLs each record is in the committed files exactly once', async () => {
-  // The pauses keep input left on a fast machine.
-  const pace = 'r.id % 1000 !== 0 || Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 25)';
-  await using folder = await project('kills', {}, pace);
+  await using folder = await project('kills', {}, pacingFilter(1000, 25));
   let fed = 0;
   const report = await killRepeatedly({
     seed: 7,
